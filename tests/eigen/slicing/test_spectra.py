@@ -91,13 +91,27 @@ def test_a_mesh_is_sliced_with_its_mass():
     np.testing.assert_allclose(gram, np.eye(100), atol=1e-10)
 
 
-def test_part_of_a_huge_eigenspace_costs_only_that_part_and_is_warned_of():
+def test_part_of_a_huge_eigenspace_costs_only_that_part_and_is_warned_of(monkeypatch):
     star = sg.Graph.from_networkx(nx.star_graph(5000))
+    monkeypatch.setattr("slepgraph.runtime.memory.available", lambda: 200 << 20)  # not for all
     with pytest.warns(SplitEigenspaceWarning, match="frequencies 1 to 4999"):
         basis = sg.compute_basis(star, range(2000, 2005))
     assert "lanczos" not in basis.report.iterations
     np.testing.assert_allclose(star.laplacian() @ basis.vectors, basis.vectors, atol=1e-9)
     np.testing.assert_allclose(basis.vectors.T @ basis.vectors, np.eye(5), atol=1e-12)
+
+
+@pytest.mark.parametrize("excess", [-1e-7, 1e-8])
+def test_one_eigenvalue_close_to_hundreds_of_copies_keeps_its_index(excess):
+    star = sparse.lil_array((301, 301))
+    star[0, 1:] = 1
+    star[0, 1] = 1 + excess
+    graph = union(sg.Graph((star + star.T).tocsr()), gallery.path(500))
+    spectrum = np.linalg.eigvalsh(graph.laplacian().toarray())
+    index = int(np.abs(spectrum - 1 - excess).argmin())
+    np.testing.assert_allclose(
+        sliced(graph, [index], tol=1e-10).eigenvalues, spectrum[index], 2e-10
+    )
 
 
 def test_a_band_that_ends_inside_a_double_eigenvalue_is_warned_of():

@@ -110,7 +110,14 @@ class SliceSolver:
         return self._part(span, found)._replace(frequencies=span.wanted, outside=ends)
 
     def _indivisible(self, span: Slice) -> Part:
-        """Eigenvalues that `tol` tells apart and counts cannot, so that all must be computed."""
+        """Eigenvalues that counts cannot tell apart. If `tol` can, all of them must be computed."""
+        if span.size > len(span.wanted) + _FEW:
+            inside, length = self._inverse.shift, span.upper.shift - span.lower.shift
+            self._inverse.factor(span.upper.shift + length)  # From here all weigh about the same.
+            reach = 2 * length + span.lower.error
+            if nearest.are_all_copies(self._problem(span, 0), self._inverse, reach):
+                return self._cluster(span)
+            self._inverse.factor(inside)
         found = nearest.inverse_iteration(self._problem(span, span.size), self._inverse)
         if not self._is_complete(span, found):
             raise ConvergenceError("inverse iteration left the interval that it was aimed at")

@@ -21,6 +21,8 @@ _MAX_RESTARTS = 3  # After these it is cheaper to divide the interval.
 _MAX_REFINEMENTS = 8
 _MIN_GAIN = 3  # A refinement that lowers the worst residual by less than this is the last.
 _PLAIN_ITERATIONS = 2  # on random vectors, before their Rayleigh quotients mean anything
+_PROBES = 8
+_LEAST_COMPONENT = 0.3  # Eight Gaussian probes have less along a given vector once in 6 million.
 
 
 def lanczos(
@@ -72,6 +74,29 @@ def inverse_iteration(problem: Eigenproblem, inverse: Inverse) -> Eigenpairs:
             ritz.orthonormalize(vectors, 0)
         pairs = ritz.measured(problem, ritz.rotate(problem, vectors), vectors)
         return _refined(problem, inverse, pairs, ROUNDING)
+
+
+def are_all_copies(problem: Eigenproblem, inverse: Inverse, reach: float) -> bool:
+    """Whether the eigenvalues within `reach` of the shift are equal as far as `tol` can tell.
+
+    No step shrinks the random probes along any of their eigenvectors. So each of them adds its
+    distance from the mean to the probes' residual, while those further away fade.
+    """
+    with trace.timed("iteration"):
+        probes = problem.rng.standard_normal((problem.size, _PROBES))
+        for _ in range(_PLAIN_ITERATIONS):
+            inverse.multiply(probes)
+            probes *= reach
+        for _ in range(_MAX_REFINEMENTS):
+            residual = problem.matrix @ probes
+            mean = float(np.vdot(probes, residual) / np.vdot(probes, probes))
+            residual -= mean * probes
+            if np.linalg.norm(residual) <= _LEAST_COMPONENT * problem.allowed(mean):
+                return True
+            inverse.multiply(residual)  # This is the step that `_refined` explains.
+            probes -= residual
+            probes *= reach / max(abs(mean - inverse.shift), ROUNDING)
+    return False
 
 
 def _refined(problem: Eigenproblem, inverse: Inverse, pairs: Eigenpairs, aim: float) -> Eigenpairs:
