@@ -106,7 +106,7 @@ def test_one_eigenvalue_close_to_hundreds_of_copies_keeps_its_index(excess):
     star = sparse.lil_array((301, 301))
     star[0, 1:] = 1
     star[0, 1] = 1 + excess
-    graph = union(sg.Graph((star + star.T).tocsr()), gallery.path(500))
+    graph = union(sg.Graph((star + star.T).tocsr()), gallery.path(700))
     spectrum = np.linalg.eigvalsh(graph.laplacian().toarray())
     index = int(np.abs(spectrum - 1 - excess).argmin())
     np.testing.assert_allclose(

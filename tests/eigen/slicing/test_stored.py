@@ -75,12 +75,12 @@ def test_with_mmap_the_band_is_never_in_memory_and_leaves_one_entry(tmp_path):
     sg.compute_basis(ROADS, 60, cache=tmp_path / "imports", mmap=True)  # which are not to count
     tracemalloc.start()
     try:
-        basis = sg.compute_basis(graph, 1000, cache=tmp_path, mmap=True)
+        basis = sg.compute_basis(graph, 780, cache=tmp_path, mmap=True)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
     assert peak < basis.vectors.nbytes and not basis.report.cached
-    assert held(tmp_path) == [list(range(1000))]
+    assert held(tmp_path) == [list(range(780))]
 
 
 def test_the_band_on_disk_is_the_one_in_memory(tmp_path, each_system):
