@@ -28,7 +28,7 @@ def with_hub(graph):
 
 GRAPHS = {
     "roads": lambda: gallery.roads(900),
-    "points": lambda: gallery.random_points(900, 3),  # fronts large enough for BLAS
+    "points": lambda: gallery.random_points(900, 3),  # fronts large enough for tiles
     "hubs": lambda: gallery.scale_free(700, 4),
     "a postponed hub": lambda: with_hub(gallery.grid(25, 24)),
     "path": lambda: gallery.path(50),

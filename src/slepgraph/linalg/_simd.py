@@ -29,12 +29,18 @@ class _LanesModel(extending.models.PrimitiveModel):
         super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """To the element of the first argument that the next ones index."""
     array_type = signature.args[0]
     array = context.make_array(array_type)(context, builder, arguments[0])
-    place = [context.cast(builder, arguments[i], signature.args[i], types.intp) for i in (1, 2)]
-    pointer = cgutils.get_item_pointer(context, builder, array_type, array, place)
-    return builder.bitcast(pointer, context.get_value_type(Lanes(array_type.dtype)).as_pointer())
+    axes = range(1, 1 + array_type.ndim)
+    place = [context.cast(builder, arguments[i], signature.args[i], types.intp) for i in axes]
+    return cgutils.get_item_pointer(context, builder, array_type, array, place)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    lanes = context.get_value_type(Lanes(signature.args[0].dtype))
+    return builder.bitcast(_pointer(context, builder, signature, arguments), lanes.as_pointer())
 
 
 def _times(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -96,17 +102,21 @@ def add_times(typing: Any, scalar: Any, value: Any, total: Any) -> Any:
     return value(scalar, value, total), build
 
 
+def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    address = builder.bitcast(_pointer(context, builder, signature, arguments), cgutils.voidptr_t)
+    word = ir.IntType(32)
+    function_type = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+    function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+    builder.call(function, [address, word(0), word(3), word(1)])  # read, keep, data
+
+
 @intrinsic
 def prefetch(typing: Any, array: Any, row: Any, column: Any) -> Any:
-    """Start fetching the lanes at `array[row, column]`, which will be loaded soon."""
+    """Start fetching the lanes at `array[row, column]`, which may lie outside the array."""
+    return types.none(array, row, column), _prefetch
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = builder.bitcast(
-            _address(context, builder, signature, arguments), cgutils.voidptr_t
-        )
-        word = ir.IntType(32)
-        function_type = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
-        builder.call(function, [address, word(0), word(3), word(1)])  # read, keep, data
 
-    return types.none(array, row, column), build
+@intrinsic
+def prefetch_item(typing: Any, array: Any, index: Any) -> Any:
+    """The same for `array[index]`."""
+    return types.none(array, index), _prefetch

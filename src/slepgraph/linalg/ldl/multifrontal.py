@@ -12,7 +12,8 @@ This is the multifrontal method (Duff and Reid, 1983; Liu's review of 1992), wit
 import numpy as np
 from scipy import sparse
 
-from slepgraph.linalg.ldl import Inertia, _numeric_kernels as kernels
+from slepgraph.linalg.ldl import Inertia, _solve_kernels as kernels
+from slepgraph.linalg.ldl._factor_kernels import factor_nodes
 from slepgraph.linalg.ldl.symbolic import Structure
 from slepgraph.linalg.panels import WIDTH, aligned_empty
 from slepgraph.runtime import threads
@@ -86,12 +87,11 @@ class Multifrontal:
         stack, stop = np.empty(tree.stack_size), np.zeros(1, bool)
 
         def run(task: tuple[int, int]) -> tuple[int, float]:
-            return kernels.factor_nodes(
+            return factor_nodes(
                 self._matrix, float(shift), self._layout, links, *task, stack, values, stop
             )
 
-        with threads.serial_blas():
-            results = threads.map_tasks(run, self._subtrees)
-            results.append(threads.interruptible(lambda: run(self._top), stop))
+        results = threads.map_tasks(run, self._subtrees)
+        results.append(threads.interruptible(lambda: run(self._top), stop))
         negative, growth = zip(*results, strict=True)
         return Inertia(sum(negative), max(growth) * float(np.finfo(float).eps))

@@ -1,0 +1,172 @@
+"""Multifrontal LDLᵀ without pivoting.
+
+A node's columns are stored one after another, each from its diagonal down, with 1/d in the
+diagonal's place. A front is a dense upper triangle: its row c becomes column c of the factor.
+
+The many small fronts of a sparse factor wait for memory, so their data is fetched ahead. The few
+large ones wait for arithmetic, so their pivots are applied several at a time.
+"""
+
+import numpy as np
+
+from slepgraph.linalg._simd import add_times, load, prefetch, prefetch_item, store, times, zeros
+from slepgraph.runtime.jit import in_place_kernel, kernel
+
+# Pivots are taken in blocks, and those in groups. A larger block reads a front less often, and fits
+# the cache less well.
+_PIVOT_BLOCK = 64
+_PIVOT_GROUP = 8
+_PRODUCT_FROM = 300  # multiply-adds from which packing for the tiled product beats plain loops
+_TILE_ROWS, _TILE_COLUMNS = 4, 16
+_COLUMNS_AHEAD = 8  # between the stages of fetching a column of the matrix
+_index = np.uint64  # Unsigned indices need no wrap-around test, so their loops vectorise.
+
+
+@kernel
+def factor_nodes(
+    matrix: tuple[np.ndarray, ...],
+    shift: float,
+    layout: tuple[np.ndarray, ...],
+    links: tuple[np.ndarray, ...],
+    begin: int,
+    end: int,
+    stack: np.ndarray,
+    values: np.ndarray,
+    stop: np.ndarray,
+) -> tuple[int, float]:
+    """Factor nodes `begin:end` of matrix − shift·I, keeping the factor if `values` is not empty.
+
+    Returns the number of negative pivots and the largest l²|d|, which scales the rounding error.
+    """
+    indptr, indices, data = matrix
+    first, row_start, rows, value_start = layout
+    order, column_of, last_child, sibling, update_start = links
+    tallest = 0
+    for node in range(begin, end):
+        tallest = max(tallest, row_start[node + 1] - row_start[node])
+    wide_front = np.zeros((1, tallest * tallest + _TILE_COLUMNS))  # Tiles overhang its rows.
+    front = wide_front[0]
+    packed = np.empty(((tallest // _TILE_COLUMNS + 1) * _PIVOT_BLOCK, 2 * _TILE_COLUMNS))
+    places = np.empty(tallest, np.uint64)
+    place_of = np.empty(len(order), np.int32)
+    negative, growth, last = 0, 0.0, len(order) - 1
+
+    for node in range(begin, end):
+        width = first[node + 1] - first[node]
+        height = row_start[node + 1] - row_start[node]
+        for r in range(height):
+            place_of[rows[row_start[node] + r]] = r
+            for place in range(_index(r * height + r), _index((r + 1) * height)):
+                front[place] = 0.0
+        for c in range(width):
+            vertex = order[first[node] + c]
+            prefetch_item(indptr, order[min(first[node] + c + 2 * _COLUMNS_AHEAD, last)])
+            coming = indptr[order[min(first[node] + c + _COLUMNS_AHEAD, last)]]
+            prefetch_item(indices, coming)
+            prefetch_item(data, coming)
+            front[c * height + c] = -shift
+            for entry in range(indptr[vertex], indptr[vertex + 1]):
+                row = column_of[indices[entry]]
+                if row >= first[node] + c:
+                    front[c * height + place_of[row]] += data[entry]
+
+        child = last_child[node]
+        while child >= 0:
+            below = row_start[child] + first[child + 1] - first[child]
+            size = row_start[child + 1] - below
+            for r in range(size):
+                places[r] = place_of[rows[below + r]]
+            source = _index(update_start[child])
+            for r in range(size):
+                target = places[r] * _index(height)
+                for c in range(_index(r), _index(size)):
+                    front[target + places[c]] += stack[source]
+                    source += _index(1)
+            child = sibling[child]
+
+        for block in range(0, width, _PIVOT_BLOCK):
+            if stop[0]:
+                return negative, np.inf
+            after = min(block + _PIVOT_BLOCK, width)
+            is_tiled = (after - block) * (height - after) ** 2 > 2 * _PRODUCT_FROM
+            for group in range(block, after, _PIVOT_GROUP):
+                next_group = min(group + _PIVOT_GROUP, after)
+                plain_until = next_group if is_tiled else height
+                for c in range(group, next_group):
+                    pivot = front[c * height + c]
+                    negative += pivot < 0
+                    largest = 0.0
+                    for place in range(_index(c * height + c + 1), _index((c + 1) * height)):
+                        largest = max(largest, abs(front[place]))
+                    growth = max(growth, largest**2 / abs(pivot) if abs(pivot) > 0 else np.inf)
+                    for r in range(c + 1, plain_until):
+                        multiple = front[c * height + r] / pivot
+                        source, target = _index(c * height + r), _index(r * height + r)
+                        for offset in range(_index(height - r)):
+                            front[target + offset] -= multiple * front[source + offset]
+                if is_tiled and next_group < after:
+                    _apply_pivots(wide_front, height, group, next_group, after, packed)
+            if is_tiled:
+                _apply_pivots(wide_front, height, block, after, height, packed)
+
+        if len(values):
+            target = _index(value_start[node])
+            for c in range(width):
+                inverse = 1 / front[c * height + c]
+                values[target] = inverse
+                for offset in range(_index(1), _index(height - c)):
+                    values[target + offset] = front[_index(c * height + c) + offset] * inverse
+                target += _index(height - c)
+        target = _index(update_start[node])
+        for r in range(width, height):
+            for offset in range(_index(height - r)):
+                stack[target + offset] = front[_index(r * height + r) + offset]
+            target += _index(height - r)
+    return negative, growth
+
+
+@in_place_kernel
+def _apply_pivots(
+    front: np.ndarray, height: int, begin: int, end: int, until: int, packed: np.ndarray
+) -> None:
+    """Subtract the effect of pivots `begin:end` from rows `end:until` of the front.
+
+    Each tile of columns is packed as the pivots' rows, and beside them the same over the pivots.
+    Zeros pad the last tile, so whatever it overhangs stays as it is.
+    """
+    depth, rest = end - begin, height - end
+    n_tiles = -(-rest // _TILE_COLUMNS)
+    for p in range(depth):
+        row = (begin + p) * height
+        scale = -1 / front[0, row + begin + p]
+        for tile in range(n_tiles):
+            for half in range(0, _TILE_COLUMNS, 8):
+                lanes = load(front, 0, row + end + tile * _TILE_COLUMNS + half)
+                store(packed, tile * depth + p, half, lanes)
+                store(packed, tile * depth + p, _TILE_COLUMNS + half, times(scale, lanes))
+        for c in range(rest - (n_tiles - 1) * _TILE_COLUMNS, _TILE_COLUMNS):
+            packed[(n_tiles - 1) * depth + p, c] = 0.0
+
+    for r in range(0, until - end, _TILE_ROWS):
+        own = _index(r // _TILE_COLUMNS * depth)
+        c0 = _index(_TILE_COLUMNS + r % _TILE_COLUMNS)
+        c1, c2, c3 = c0 + _index(1), c0 + _index(2), c0 + _index(3)
+        for tile in range(r // _TILE_COLUMNS, n_tiles):
+            other, corner = _index(tile * depth), (end + r) * height + end + tile * _TILE_COLUMNS
+            for k in range(_TILE_ROWS):
+                prefetch(front, 0, corner + k * height + 8)
+                prefetch(front, 0, corner + k * height + 16)
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zeros(front)
+            for p in range(_index(depth)):
+                a, b = load(packed, other + p, 0), load(packed, other + p, 8)
+                s0, s1 = packed[own + p, c0], packed[own + p, c1]
+                s2, s3 = packed[own + p, c2], packed[own + p, c3]
+                a0, b0 = add_times(s0, a, a0), add_times(s0, b, b0)
+                a1, b1 = add_times(s1, a, a1), add_times(s1, b, b1)
+                a2, b2 = add_times(s2, a, a2), add_times(s2, b, b2)
+                a3, b3 = add_times(s3, a, a3), add_times(s3, b, b3)
+            for k, (a, b) in enumerate(((a0, b0), (a1, b1), (a2, b2), (a3, b3))):
+                if end + r + k < until:
+                    place = corner + k * height
+                    store(front, 0, place, add_times(1.0, a, load(front, 0, place)))
+                    store(front, 0, place + 8, add_times(1.0, b, load(front, 0, place + 8)))
