@@ -59,6 +59,17 @@ def test_a_factor_solves_and_counts_as_lapack_does(name, kind):
     np.testing.assert_allclose(matrix @ single + 0.1 * single, right[:, 0], atol=1e-10)
 
 
+def test_dense_fronts_of_every_remainder_of_a_tile_solve_and_count_as_lapack_does():
+    rng = np.random.default_rng(1)
+    for size in [*range(2, 40), *range(120, 145)]:
+        dense = rng.uniform(-1, 1, (size, size))
+        dense += dense.T + np.diag(rng.choice([-2.0, 2.0], size) * size)
+        matrix = sparse.csr_array(dense)
+        factor, right = Multifrontal(matrix, analyse(matrix)), rng.standard_normal(size)
+        assert factor.factor(0.0).below == np.count_nonzero(np.linalg.eigvalsh(dense) < 0)
+        np.testing.assert_allclose(dense @ factor.solve_one(right), right, atol=1e-12)
+
+
 @pytest.mark.parametrize("name", ["roads", "points", "hubs"])
 def test_the_ordering_fills_about_as_little_as_superlus(name):
     matrix = GRAPHS[name]().laplacian()

@@ -10,6 +10,7 @@ large ones wait for arithmetic, so their pivots are applied several at a time.
 import numpy as np
 
 from slepgraph.linalg._simd import add_times, load, prefetch, prefetch_item, store, times, zeros
+from slepgraph.linalg.panels import WIDTH
 from slepgraph.runtime.jit import in_place_kernel, kernel
 
 # Pivots are taken in blocks, and those in groups. A larger block reads a front less often, and fits
@@ -17,7 +18,6 @@ from slepgraph.runtime.jit import in_place_kernel, kernel
 _PIVOT_BLOCK = 64
 _PIVOT_GROUP = 8
 _PRODUCT_FROM = 300  # multiply-adds from which packing for the tiled product beats plain loops
-_TILE_ROWS, _TILE_COLUMNS = 4, 16
 _COLUMNS_AHEAD = 8  # between the stages of fetching a column of the matrix
 _index = np.uint64  # Unsigned indices need no wrap-around test, so their loops vectorise.
 
@@ -44,9 +44,9 @@ def factor_nodes(
     tallest = 0
     for node in range(begin, end):
         tallest = max(tallest, row_start[node + 1] - row_start[node])
-    wide_front = np.zeros((1, tallest * tallest + _TILE_COLUMNS))  # Tiles overhang its rows.
+    wide_front = np.zeros((1, tallest * tallest + WIDTH))  # Tiles overhang its rows.
     front = wide_front[0]
-    packed = np.empty(((tallest // _TILE_COLUMNS + 1) * _PIVOT_BLOCK, 2 * _TILE_COLUMNS))
+    packed = np.empty(((tallest // WIDTH + 2) * _PIVOT_BLOCK, WIDTH))
     places = np.empty(tallest, np.uint64)
     place_of = np.empty(len(order), np.int32)
     negative, growth, last = 0, 0.0, len(order) - 1
@@ -131,42 +131,34 @@ def _apply_pivots(
 ) -> None:
     """Subtract the effect of pivots `begin:end` from rows `end:until` of the front.
 
-    Each tile of columns is packed as the pivots' rows, and beside them the same over the pivots.
-    Zeros pad the last tile, so whatever it overhangs stays as it is.
+    A tile has six rows of eight columns, whose sums fit the registers of AVX2. `packed` takes the
+    multipliers of those rows, and then the pivots' own rows in tiles. Zeros pad the last tile, so
+    whatever it overhangs stays as it is.
     """
     depth, rest = end - begin, height - end
-    n_tiles = -(-rest // _TILE_COLUMNS)
+    n_tiles = -(-rest // WIDTH)
     for p in range(depth):
-        row = (begin + p) * height
-        scale = -1 / front[0, row + begin + p]
         for tile in range(n_tiles):
-            for half in range(0, _TILE_COLUMNS, 8):
-                lanes = load(front, 0, row + end + tile * _TILE_COLUMNS + half)
-                store(packed, tile * depth + p, half, lanes)
-                store(packed, tile * depth + p, _TILE_COLUMNS + half, times(scale, lanes))
-        for c in range(rest - (n_tiles - 1) * _TILE_COLUMNS, _TILE_COLUMNS):
-            packed[(n_tiles - 1) * depth + p, c] = 0.0
+            lanes = load(front, 0, (begin + p) * height + end + tile * WIDTH)
+            store(packed, (1 + tile) * depth + p, 0, lanes)
+        for c in range(rest - (n_tiles - 1) * WIDTH, WIDTH):
+            packed[n_tiles * depth + p, c] = 0.0
 
-    for r in range(0, until - end, _TILE_ROWS):
-        own = _index(r // _TILE_COLUMNS * depth)
-        c0 = _index(_TILE_COLUMNS + r % _TILE_COLUMNS)
-        c1, c2, c3 = c0 + _index(1), c0 + _index(2), c0 + _index(3)
-        for tile in range(r // _TILE_COLUMNS, n_tiles):
-            other, corner = _index(tile * depth), (end + r) * height + end + tile * _TILE_COLUMNS
-            for k in range(_TILE_ROWS):
-                prefetch(front, 0, corner + k * height + 8)
-                prefetch(front, 0, corner + k * height + 16)
-            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zeros(front)
+    for r in range(end, until, 6):
+        for c in range(begin, end):
+            scale = -1 / front[0, c * height + c]
+            store(packed, c - begin, 0, times(scale, load(front, 0, c * height + r)))
+        for tile in range((r - end) // WIDTH, n_tiles):
+            start, corner = _index((1 + tile) * depth), r * height + end + tile * WIDTH
+            for k in range(6):
+                prefetch(front, 0, corner + k * height + 2 * WIDTH - 1)
+            s0 = s1 = s2 = s3 = s4 = s5 = zeros(front)
             for p in range(_index(depth)):
-                a, b = load(packed, other + p, 0), load(packed, other + p, 8)
-                s0, s1 = packed[own + p, c0], packed[own + p, c1]
-                s2, s3 = packed[own + p, c2], packed[own + p, c3]
-                a0, b0 = add_times(s0, a, a0), add_times(s0, b, b0)
-                a1, b1 = add_times(s1, a, a1), add_times(s1, b, b1)
-                a2, b2 = add_times(s2, a, a2), add_times(s2, b, b2)
-                a3, b3 = add_times(s3, a, a3), add_times(s3, b, b3)
-            for k, (a, b) in enumerate(((a0, b0), (a1, b1), (a2, b2), (a3, b3))):
-                if end + r + k < until:
+                lanes = load(packed, start + p, 0)
+                s0, s1 = add_times(packed[p, 0], lanes, s0), add_times(packed[p, 1], lanes, s1)
+                s2, s3 = add_times(packed[p, 2], lanes, s2), add_times(packed[p, 3], lanes, s3)
+                s4, s5 = add_times(packed[p, 4], lanes, s4), add_times(packed[p, 5], lanes, s5)
+            for k, total in enumerate((s0, s1, s2, s3, s4, s5)):
+                if r + k < until:
                     place = corner + k * height
-                    store(front, 0, place, add_times(1.0, a, load(front, 0, place)))
-                    store(front, 0, place + 8, add_times(1.0, b, load(front, 0, place + 8)))
+                    store(front, 0, place, add_times(1.0, total, load(front, 0, place)))

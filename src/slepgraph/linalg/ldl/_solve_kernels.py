@@ -111,6 +111,7 @@ def backward(
         while column > lowest:
             column, start, e0, place = column - 1, start - 1, entry - stop, stop - 1
             entry = e0 + start
+            prefetch_item(values, entry - _ENTRIES_AHEAD)
             a = times(values[_index(entry)], load(x, column, 0))
             while rows[_index(place)] != column:
                 a = add_times(-values[_index(e0 + place)], load(x, rows[_index(place)], 0), a)
