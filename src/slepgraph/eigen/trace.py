@@ -4,11 +4,11 @@ import contextlib
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import Literal
 
-from slepgraph.runtime import progress
+from slepgraph.runtime import progress, threads
 
 log = logging.getLogger("slepgraph.eigen")
 
@@ -81,3 +81,16 @@ def count_all(iterations: Counter[Counted]) -> None:
     """Add what another thread or process counted."""
     for name, number in iterations.items():
         count(name, number)
+
+
+def run_tasks(function: Callable[[threads.Item], None], items: Sequence[threads.Item]) -> None:
+    """Run these on the pool, and count what every thread did. This one's times stand for all."""
+    own = _current.get()
+
+    def uncounted(item: threads.Item) -> Counter[Counted]:
+        with contextlib.nullcontext(Trace()) if _current.get() is own else recording() as record:
+            function(item)
+        return record.iterations
+
+    for iterations in threads.map_tasks(uncounted, items):
+        count_all(iterations)

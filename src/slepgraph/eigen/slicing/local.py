@@ -3,9 +3,7 @@
 A thread with a slice of its own never waits for another. The results are the same either way.
 """
 
-import contextlib
 import threading
-from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 
@@ -26,7 +24,7 @@ def solve_here(
     spaces = n_threads * slicing.memory
     has_room = spaces <= _SPACES_PER_BASIS * result_bytes and memory.fits(spaces + result_bytes)
     n_together = len(slices) - len(slices) % n_threads if has_room else 0
-    caller, solvers = threading.get_ident(), dict[int, SliceSolver]()
+    solvers: dict[int, SliceSolver] = {}
 
     def solve(span: Slice) -> None:
         if (thread := threading.get_ident()) not in solvers:
@@ -40,14 +38,6 @@ def solve_here(
             failed.set()
             raise
 
-    def counted(span: Slice) -> Counter[trace.Counted]:
-        """The iterations that the caller's trace does not see. Its times stand for all threads."""
-        is_callers = threading.get_ident() == caller
-        with contextlib.nullcontext(trace.Trace()) if is_callers else trace.recording() as record:
-            solve(span)
-        return record.iterations
-
-    for iterations in threads.map_tasks(counted, slices[:n_together]):
-        trace.count_all(iterations)
+    trace.run_tasks(solve, slices[:n_together])
     for span in slices[n_together:]:
         solve(span)

@@ -68,9 +68,8 @@ def trimmed(
     # Below the first nonzero eigenvalue there is only the null space, which is exact.
     lower = [Cut(0.0, first)] if first <= n_null else end(scaled.values[0], -margin)
     upper = end(scaled.values[-1], margin)
-    kept = slice(lower[0].below - first, upper[0].below - first) if lower and upper else slice(0)
-    pairs = Eigenpairs(values[kept], vectors[:, kept], residuals[kept])
-    return Part(part.frequencies[kept], pairs), [cut for cut in lower + upper if cut.shift > 0]
+    start, stop = (lower[0].below, upper[0].below) if lower and upper else (first, first)
+    return part.between(start, stop - 1), [cut for cut in lower + upper if cut.shift > 0]
 
 
 @trace.timed("assembly")

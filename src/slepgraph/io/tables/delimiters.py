@@ -17,7 +17,8 @@ SPACES = " "
 ONE_COLUMN = "\x1c"  # a separator that no text has
 NAMES = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", SPACES: "space"}  # by priority
 
-COMMENT = re.compile(r"\s*([#%]+(\s|$)|##|%%|```)")
+COMMENT_MARK = r"[#%]++(?!\S)|##|%%|```"
+COMMENT = re.compile(rf"\s*(?:{COMMENT_MARK})")
 """A line that is surely no data. `#1` or `#tag` could be a label, and is judged later."""
 
 # What `csv` has parsed is rewritten with ASCII's own separators, for the array kernels to split.

@@ -13,7 +13,6 @@ from slepgraph.io.tables.table import TOP_ROWS, Row, Sheet, Table
 from slepgraph.io.text import Text
 
 _MARKED = re.compile(r"(?!#(N/A|[A-Z/0]+[!?])$)")  # A spreadsheet's #DIV/0! is no comment.
-_COMMENT = rb"[#%]++(?=\s)|##|%%|```"  # `delimiters.COMMENT`, within a whole text
 _SNIFFED_BYTES = 1 << 13  # of each line
 _MAX_PADDING = 1 << 24  # empty cells that short rows may be filled up with, beyond the real ones
 _MOST_MENTIONS = 1000
@@ -114,7 +113,7 @@ def _survey(text: Text, skipped: int) -> tuple[list[str], str | None, int, list[
     """The opening comments, any delimiter declared for Excel, where rows start, and some rows."""
     sample: list[str] = []
     declared, start, size, top = None, 0, 0, text.after_lines(skipped)
-    for offset, raw in text.lines(_COMMENT, top):
+    for offset, raw in text.lines(delimiters.COMMENT_MARK.encode(), top):
         line = raw[:_SNIFFED_BYTES].decode(errors="ignore")
         if not sample and (found := re.fullmatch(r'"?sep=([\t,;|])"?\s*', line)):
             declared = found[1]

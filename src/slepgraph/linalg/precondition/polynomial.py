@@ -58,7 +58,6 @@ class Polynomial:
             self._per_row[:, 1] = null
         self._tune(0.0, 0.0)
         self._lowest = _FIRST_LOWEST
-        self._relief = 1.0  # A second level that takes the slowest modes over raises this.
 
     def guess(self, out: np.ndarray, first: int, rng: np.random.Generator) -> None:
         blocks.fill_with_noise(out, rng, np.ones(out.shape[1]))
@@ -66,6 +65,12 @@ class Polynomial:
             smooth(self, self._null, out, first)
 
     def adapt(self, values: np.ndarray, vectors: np.ndarray, residuals: np.ndarray) -> None:
+        self._follow(values, vectors, residuals, relief=1)
+
+    def _follow(
+        self, values: np.ndarray, vectors: np.ndarray, residuals: np.ndarray, relief: float
+    ) -> None:
+        """The interval begins `relief` times higher, if a second level takes the slowest modes."""
         first = self._n_null
         spread = max(values[-1] - values[first], _MIN_SPREAD * values[-1], ROUNDING)
         # On a Ritz vector the scaled matrix is (θ − shift) / mass. Sample both ends of the block.
@@ -77,7 +82,7 @@ class Polynomial:
         shift = max(values[first] + share * spread - residuals[first], 0.0)
         above = values[-1] - shift + spread / 100
         self._tune(shift, shift + above if shift else 0.0)
-        self._lowest = min(self._relief * _INTERVAL_START * above / masses[4:].mean(), _MAX_LOWEST)
+        self._lowest = min(relief * _INTERVAL_START * above / masses[4:].mean(), _MAX_LOWEST)
 
     def apply(self, source: np.ndarray, target: np.ndarray, first: int, shifts: np.ndarray) -> None:
         work = self._products.matrix.nnz * len(list(self._recurrence()))

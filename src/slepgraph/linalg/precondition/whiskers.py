@@ -65,8 +65,7 @@ class PolynomialWithWhiskers(Polynomial):
         last = min(len(values) - 1, len(self._modes.values))
         stretch = self._modes.values[last - 1] / values[last]
         self._stretch, self._top = float(np.clip(stretch, 1, _MAX_STRETCH)), float(values[-1])
-        self._relief = _RELIEF if stretch < _MAX_STRETCH else 1
-        super().adapt(values, vectors, residuals)
+        self._follow(values, vectors, residuals, _RELIEF if stretch < _MAX_STRETCH else 1)
 
     def apply(self, source: np.ndarray, target: np.ndarray, first: int, shifts: np.ndarray) -> None:
         values, vertices, vectors = self._modes
