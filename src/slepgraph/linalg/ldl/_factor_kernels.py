@@ -10,8 +10,8 @@ large ones wait for arithmetic, so their pivots are applied several at a time.
 import numpy as np
 
 from slepgraph.linalg._simd import add_times, load, prefetch, prefetch_item, store, times, zeros
-from slepgraph.linalg.panels import WIDTH
-from slepgraph.runtime.jit import in_place_kernel, kernel
+from slepgraph.linalg.panels import WIDTH, aligned_empty
+from slepgraph.runtime.jit import in_place_kernel
 
 # Pivots are taken in blocks, and those in groups. A larger block reads a front less often, and fits
 # the cache less well.
@@ -22,7 +22,14 @@ _COLUMNS_AHEAD = 8  # between the stages of fetching a column of the matrix
 _index = np.uint64  # Unsigned indices need no wrap-around test, so their loops vectorise.
 
 
-@kernel
+def work_space(tallest: int, n: int) -> tuple[np.ndarray, ...]:
+    """For fronts up to this height. Unlike numba's, NumPy's large arrays get huge pages."""
+    front = np.zeros((1, tallest * tallest + WIDTH))  # Tiles overhang its rows.
+    packed = aligned_empty(((tallest // WIDTH + 2) * _PIVOT_BLOCK, WIDTH))
+    return front, packed, np.empty(tallest, np.uint64), np.empty(n, np.int32)
+
+
+@in_place_kernel
 def factor_nodes(
     matrix: tuple[np.ndarray, ...],
     shift: float,
@@ -30,6 +37,7 @@ def factor_nodes(
     links: tuple[np.ndarray, ...],
     begin: int,
     end: int,
+    work: tuple[np.ndarray, ...],
     stack: np.ndarray,
     values: np.ndarray,
     stop: np.ndarray,
@@ -41,14 +49,8 @@ def factor_nodes(
     indptr, indices, data = matrix
     first, row_start, rows, value_start = layout
     order, column_of, last_child, sibling, update_start = links
-    tallest = 0
-    for node in range(begin, end):
-        tallest = max(tallest, row_start[node + 1] - row_start[node])
-    wide_front = np.zeros((1, tallest * tallest + WIDTH))  # Tiles overhang its rows.
+    wide_front, packed, places, place_of = work
     front = wide_front[0]
-    packed = np.empty(((tallest // WIDTH + 2) * _PIVOT_BLOCK, WIDTH))
-    places = np.empty(tallest, np.uint64)
-    place_of = np.empty(len(order), np.int32)
     negative, growth, last = 0, 0.0, len(order) - 1
 
     for node in range(begin, end):

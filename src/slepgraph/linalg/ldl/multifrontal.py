@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from slepgraph.linalg.ldl import Inertia, _solve_kernels as kernels
-from slepgraph.linalg.ldl._factor_kernels import factor_nodes
+from slepgraph.linalg.ldl._factor_kernels import factor_nodes, work_space
 from slepgraph.linalg.ldl.symbolic import Structure
 from slepgraph.linalg.panels import WIDTH, aligned_empty
 from slepgraph.runtime import threads
@@ -87,8 +87,10 @@ class Multifrontal:
         stack, stop = np.empty(tree.stack_size), np.zeros(1, bool)
 
         def run(task: tuple[int, int]) -> tuple[int, float]:
+            tallest = int(np.diff(tree.row_start[task[0] : task[1] + 1]).max())
+            work = work_space(tallest, len(tree.order))
             return factor_nodes(
-                self._matrix, float(shift), self._layout, links, *task, stack, values, stop
+                self._matrix, float(shift), self._layout, links, *task, work, stack, values, stop
             )
 
         results = threads.map_tasks(run, self._subtrees)
