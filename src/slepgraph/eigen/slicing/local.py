@@ -38,6 +38,8 @@ def solve_here(
             failed.set()
             raise
 
+    if has_room:  # With the widest first, the threads finish at nearly the same time.
+        slices = sorted(slices, key=lambda span: -span.size)
     trace.run_tasks(solve, slices[:n_together])
     for span in slices[n_together:]:
         solve(span)
