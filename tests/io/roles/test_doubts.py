@@ -41,6 +41,40 @@ def test_a_doubt_about_an_edge_list(content, message, options, labels, saved):
     assert sg.read_graph(saved(content), **options).labels.tolist() == labels
 
 
+def tree_with(cell, row, end, spell):
+    """An edge list of TREE in which one end of one row is replaced."""
+    rows = [[spell(u), spell(v)] for u, v in TREE]
+    rows[row][end] = cell
+    return "source,target\n" + "".join(f"{u},{v}\n" for u, v in rows)
+
+
+@pytest.mark.parametrize("spell", [str, "{}.0".format, "{:03}".format])
+@pytest.mark.parametrize(("row", "end"), [(0, 0), (4, 0), (8, 1)])
+@pytest.mark.parametrize("cell", ["3e0", "node 3", "３", "inf", "(3)", "NaN", "n/a", "#REF!"])
+def test_one_odd_label_among_integers_is_announced_with_its_line(cell, row, end, spell, saved):
+    with pytest.warns(sg.SlepgraphWarning, match=f"line {row + 2}: '{re.escape(cell)}' is read as"):
+        graph = sg.read_graph(saved(tree_with(cell, row, end, spell)))
+    assert cell in graph.labels.tolist()
+
+
+@pytest.mark.parametrize("end", [0, 1])
+@pytest.mark.parametrize("cell", ["#N/A", "#REF!", "#NAME?", "#DIV/0!"])
+def test_a_failed_formula_among_names_is_announced(cell, end, saved):
+    with pytest.warns(sg.SlepgraphWarning, match="line 5: .*may mark a missing one"):
+        sg.read_graph(saved(tree_with(cell, 3, end, "J{}".format)))
+
+
+@pytest.mark.parametrize(
+    ("rows", "n_vertices"),
+    [
+        ("".join(f"{u},{v}\n" for u, v in TREE) + "Lake,0\nRiver,1\nTank,9\n", 13),
+        ("ZA,NA\nNA,BW\nBW,ZA\n", 3),
+    ],
+)
+def test_names_that_belong_among_the_labels_cause_no_warning(rows, n_vertices, saved):
+    assert len(sg.read_graph(saved("source,target\n" + rows)).labels) == n_vertices
+
+
 @pytest.mark.parametrize(
     ("content", "message", "options", "vertices"),
     [

@@ -19,8 +19,12 @@ _OTHERWISE = (
 )
 _SETTLE_HEADER = "Say which is right with header=True or False (--header, --no-header)."
 _GAP_SPELLINGS = {f(gap) for gap in tokens.GAPS for f in (str, str.upper)} | {"NaN", "None"}
+_FORMULA_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#DIV/0!", "#SPILL!"}
+_NO_LABELS = _GAP_SPELLINGS | _FORMULA_ERRORS
 _LONGEST_ROW = 4  # source, target, weight, time
 _ENOUGH_ROWS = 20  # to tell the odd from the usual
+_MOST_STRAYS = 2  # the two ends of one row
+_ROWS_PER_STRAY = 5
 
 
 def refuse_ragged_rows(sheet: Sheet, first: int) -> None:
@@ -110,27 +114,33 @@ def check_stray_labels(edges: EdgeList, ends: Grid) -> None:
     labels = edges.labels
     if labels.dtype != object or _warn_of_gaps(edges, ends):
         return
-    if len(ends) < _ENOUGH_ROWS or not tokens.is_number(str(labels[0])):
+    # The labels are sorted, so a few strays lie at either end and leave a number in the middle.
+    if not tokens.is_number(str(labels[len(labels) // 2])):
         return
     texts = list(map(str, labels.tolist()))
-    is_odd = np.array([not re.fullmatch(r"-?[0-9]+", text) for text in texts])
+    is_odd = np.array([not re.fullmatch(r"-?[0-9]+(\.0+)?", text) for text in texts])
     found = np.flatnonzero(np.c_[is_odd[edges.sources], is_odd[edges.targets]])
+    are_few = len(found) <= min(_MOST_STRAYS, len(ends) // _ROWS_PER_STRAY)
     are_rounded = all(re.fullmatch(r"\d(\.\d+)?E\+\d\d", texts[n]) for n in np.flatnonzero(is_odd))
-    if len(found) and (len(found) <= 2 or are_rounded):
-        message = "{} is read as a label, though the others are integers. If it is not, delete it."
+    if len(found) and (are_few or are_rounded):
+        message = (
+            "{} is read as a label, though the others are integers. If it is not a vertex, "
+            "correct or delete its row."
+        )
         warn(str(ends.error(found[0], message)))
 
 
 def _warn_of_gaps(edges: EdgeList, ends: Grid) -> bool:
     """`NA` for "no outlet" would join all that drain nowhere. It is also Namibia, among codes."""
     labels = edges.labels.tolist()
-    for row in (row for row, label in enumerate(labels) if label in _GAP_SPELLINGS):
-        others = [str(label) for label in labels[:1000] if label not in _GAP_SPELLINGS]
+    for row in (row for row, label in enumerate(labels) if label in _NO_LABELS):
+        others = [str(label) for label in labels[:1000] if label not in _NO_LABELS]
         found = np.flatnonzero(np.c_[edges.sources == row, edges.targets == row])
         is_code = (
             any(len(other) == 2 and other.isalpha() for other in others) and len(labels[row]) == 2
         )
-        if not is_code and (len(found) > 1 or all(map(tokens.is_number, others))):
+        is_odd = len(found) > 1 or all(map(tokens.is_number, others))
+        if labels[row] in _FORMULA_ERRORS or (is_odd and not is_code):
             message = "{} is read as a vertex, but may mark a missing one. If so, delete its rows."
             warn(str(ends.error(found[0], message)))
             return True
