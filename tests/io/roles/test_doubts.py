@@ -58,7 +58,7 @@ def test_one_odd_label_among_integers_is_announced_with_its_line(cell, row, end,
 
 
 @pytest.mark.parametrize("end", [0, 1])
-@pytest.mark.parametrize("cell", ["#N/A", "#REF!", "#NAME?", "#DIV/0!"])
+@pytest.mark.parametrize("cell", ["#N/A", "#REF!", "#NAME?", "#DIV/0!", "#CALC!"])
 def test_a_failed_formula_among_names_is_announced(cell, end, saved):
     with pytest.warns(sg.SlepgraphWarning, match="line 5: .*may mark a missing one"):
         sg.read_graph(saved(tree_with(cell, 3, end, "J{}".format)))

@@ -19,8 +19,6 @@ _OTHERWISE = (
 )
 _SETTLE_HEADER = "Say which is right with header=True or False (--header, --no-header)."
 _GAP_SPELLINGS = {f(gap) for gap in tokens.GAPS for f in (str, str.upper)} | {"NaN", "None"}
-_FORMULA_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#DIV/0!", "#SPILL!"}
-_NO_LABELS = _GAP_SPELLINGS | _FORMULA_ERRORS
 _LONGEST_ROW = 4  # source, target, weight, time
 _ENOUGH_ROWS = 20  # to tell the odd from the usual
 _MOST_STRAYS = 2  # the two ends of one row
@@ -133,14 +131,16 @@ def check_stray_labels(edges: EdgeList, ends: Grid) -> None:
 def _warn_of_gaps(edges: EdgeList, ends: Grid) -> bool:
     """`NA` for "no outlet" would join all that drain nowhere. It is also Namibia, among codes."""
     labels = edges.labels.tolist()
-    for row in (row for row, label in enumerate(labels) if label in _NO_LABELS):
-        others = [str(label) for label in labels[:1000] if label not in _NO_LABELS]
+    errors = set(filter(tokens.FORMULA_ERROR.match, map(str, labels)))
+    gaps = _GAP_SPELLINGS | errors
+    for row in (row for row, label in enumerate(labels) if label in gaps):
+        others = [str(label) for label in labels[:1000] if label not in gaps]
         found = np.flatnonzero(np.c_[edges.sources == row, edges.targets == row])
         is_code = (
             any(len(other) == 2 and other.isalpha() for other in others) and len(labels[row]) == 2
         )
         is_odd = len(found) > 1 or all(map(tokens.is_number, others))
-        if labels[row] in _FORMULA_ERRORS or (is_odd and not is_code):
+        if labels[row] in errors or (is_odd and not is_code):
             message = "{} is read as a vertex, but may mark a missing one. If so, delete its rows."
             warn(str(ends.error(found[0], message)))
             return True

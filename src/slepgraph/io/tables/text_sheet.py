@@ -7,12 +7,12 @@ from itertools import islice
 
 import numpy as np
 
-from slepgraph.io.tables import delimiters
+from slepgraph.io.tables import delimiters, tokens
 from slepgraph.io.tables.cells import Cells, Lines
 from slepgraph.io.tables.table import TOP_ROWS, Row, Sheet, Table
 from slepgraph.io.text import Text
 
-_MARKED = re.compile(r"(?!#(N/A|[A-Z/0]+[!?])$)")  # A spreadsheet's #DIV/0! is no comment.
+_MARKED = re.compile(f"(?!{tokens.FORMULA_ERROR.pattern})")  # A failed formula is no comment.
 _SNIFFED_BYTES = 1 << 13  # of each line
 _MAX_PADDING = 1 << 24  # empty cells that short rows may be filled up with, beyond the real ones
 _MOST_MENTIONS = 1000

@@ -12,6 +12,8 @@ GAPS = frozenset(
     {"", "-", "--", "---", "?", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"}
     | {"unavailable", "unknown"}  # Home Assistant
 )
+FORMULA_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])$")
+"""What a spreadsheet writes for a formula that failed, such as `#DIV/0!`."""
 Kind = Literal["gap", "integer", "real", "time", "word"]
 NUMBERS = ("integer", "real")
 LONGEST_NAME = 256
